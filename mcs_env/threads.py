@@ -3,12 +3,13 @@
 import functools
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from numbers import Integral
 from pathlib import Path, PurePosixPath
-from typing import Any, TypeVar
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
 
 from numba import types
 from numba.extending import intrinsic
@@ -54,12 +55,17 @@ def _control_groups(system: Path) -> Iterator[Path]:
 
 def run_together(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Run each call on a thread of its own, the first on this one, and return when all have ended."""
-    others = [_pool(os.getpid(), len(calls) - 1).submit(call) for call in calls[1:]]
+    if len(calls) == 1:
+        return [calls[0]()]
+    jobs, others = _crew(os.getpid(), len(calls) - 1), [_Job(call) for call in calls[1:]]
+    for job in others:
+        jobs.put(job)
     try:
         first = calls[0]()
-        return [first, *(other.result() for other in others)]
+        return [first, *(job.result() for job in others)]
     except BaseException:
-        wait(others)
+        for job in others:
+            job.wait()
         raise
 
 
@@ -95,7 +101,42 @@ def next_ticket(_: Any, counter: Any) -> Any:
     return types.int64(counter), emit
 
 
+class _Job(Generic[_Result]):
+    """A call for another thread. A `Future` does the same, but takes a twentieth of a batch's step."""
+
+    def __init__(self, call: Callable[[], _Result]) -> None:
+        self._call, self._unfinished, self._has_ended = call, threading.Lock(), False
+        self._error: BaseException | None = None
+        self._unfinished.acquire()
+
+    def run(self) -> None:
+        try:
+            self._result = self._call()
+        except BaseException as error:
+            self._error = error
+        self._has_ended = True
+        self._unfinished.release()
+
+    def wait(self) -> None:
+        if not self._has_ended:
+            self._unfinished.acquire()
+
+    def result(self) -> _Result:
+        self.wait()
+        if self._error is not None:
+            raise self._error
+        return self._result
+
+
 @functools.cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """A forked child inherits the pool without its threads, so each process has its own."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="mcs-env")
+def _crew(process: int, threads: int) -> SimpleQueue[_Job[Any]]:
+    """Start threads, and return the queue that they serve. A forked child inherits no threads, so it starts its own."""
+    jobs: SimpleQueue[_Job[Any]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            jobs.get().run()
+
+    for number in range(threads):
+        threading.Thread(target=serve, name=f"mcs-env_{number}", daemon=True).start()
+    return jobs

@@ -72,10 +72,10 @@ class Batch:
         return digests
 
     def _start(self, day: int) -> Simulation:
-        for row, number in enumerate(self.numbers):
-            if day != self._day:
-                self._markets[row] = on_day(self._markets[row], TEST_SEEDS[number], day)
-            self._simulation.start(row, self._markets[row], day_key(TEST_SEEDS[number], day))
+        seeds = [TEST_SEEDS[number] for number in self.numbers]
+        if day != self._day:
+            self._markets = [on_day(market, seed, day) for market, seed in zip(self._markets, seeds, strict=True)]
+        self._simulation.start_all((row, self._markets[row], day_key(seed, day)) for row, seed in enumerate(seeds))
         self._day = day
         return self._simulation
 

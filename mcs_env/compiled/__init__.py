@@ -35,6 +35,14 @@ def inlined(function: _Function) -> _Function:
     return plain.njit(function, inline="always")
 
 
+def fixed_to(kernel: Any, *arguments: Any) -> Callable[..., Any]:
+    """Return a kernel's code for arguments of just these types, which the caller must then always give.
+
+    A call of the kernel itself first looks up the type of every array in them, which can take longer than its work.
+    """
+    return kernel.compile(tuple(map(kernel.typeof_pyval, arguments)))
+
+
 def _compile(function: Callable[..., Any], *, allocates: bool, from_python: bool) -> Any:
     if _JIT_IS_OFF:
         raise ImportError("mcs-env cannot run with NUMBA_DISABLE_JIT: its kernels use what only compiled code has.")

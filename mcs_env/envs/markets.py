@@ -57,10 +57,10 @@ class Markets:
         with compiling_the_day(source.settings, threads) if self.simulation is None else nullcontext():
             dates = share_out(date_of, rows, morning_threads(source.settings, threads))
         if self.simulation is None or source is not self.source:  # its arrays and workspaces follow the settings
-            self.simulation = Simulation(dates[0].market, self.n_markets, threads)
+            self.simulation = Simulation(dates[0].market, self.n_markets, threads, copying=True)
             self._adopt(source)
+        self.simulation.start_all((row, date.market, date.key) for row, date in zip(rows, dates, strict=True))
         for row, date in zip(rows, dates, strict=True):
-            self.simulation.start(row, date.market, date.key)
             self._dates[row] = date
 
     def step(self, simulation: Simulation, actions: np.ndarray, playing: np.ndarray | None = None) -> None:

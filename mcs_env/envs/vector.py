@@ -80,10 +80,11 @@ class MarketVectorEnv(FrozenSettings, VectorEnv):
         simulation = markets.running("step")
         checked = markets.actions.by_row(actions, markets.n_markets, markets.n_workers)
         times, horizon = simulation.books.clock["time"], markets.settings.horizon
-        playing = times < horizon
-        if not playing.all():
+        playing = None
+        if times.max() >= horizon:
             if self.autoreset_mode != AutoresetMode.NEXT_STEP:
                 raise common.day_is_over()
+            playing = times < horizon
             markets.start(np.flatnonzero(~playing).tolist(), None, {})
         markets.step(simulation, checked, playing)
         ended = times == horizon
@@ -125,10 +126,10 @@ class MarketVectorEnv(FrozenSettings, VectorEnv):
     def _views(self) -> tuple[np.ndarray, _Infos]:
         if self.render_mode == "human":
             self.render()
-        outputs = self._markets.running("step").outputs
-        masks = outputs.masks.reshape(self.num_envs, -1).copy()
+        simulation = self._markets.running("step")
+        masks = simulation.outputs.masks.reshape(self.num_envs, -1).copy()
         infos = {"action_mask": masks, "_action_mask": np.ones(self.num_envs, np.bool_)}
-        return outputs.observations.reshape(self.num_envs, -1).copy(), infos
+        return simulation.own_observations().reshape(self.num_envs, -1), infos
 
     def _metric_infos(self, terminated: np.ndarray) -> _Infos:
         """Give each row its market's metrics. As in Gymnasium, `_name` marks the rows for which `name` counts."""

@@ -8,20 +8,14 @@ from mcs_env.market.model.state import Book
 from mcs_env.market.risk.workspace import Workspace
 from mcs_env.simulation.features import ABANDON, CONTINUE
 from mcs_env.simulation.observe import clip, observe
-from mcs_env.simulation.rows import Books, Outputs, Turn, book_of, play_rows
+from mcs_env.simulation.rows import Books, Outputs, Turn, take_turn
 from mcs_env.simulation.slot import begin_slot, can_abandon, finish_slot
 
 
 @lean
 def advance(books: Books, workspace: Workspace, turn: Turn, outputs: Outputs, _: None, start: int) -> None:
-    """Play one slot of a batch."""
-    play_rows(_play, books, workspace, turn, outputs, 0, start)
-
-
-@lean
-def look(books: Books, workspace: Workspace, outputs: Outputs, _: None, row: int) -> None:
-    """Fill one market's observations and masks."""
-    _look(book_of(books, row), outputs, row)
+    """Do a thread's share of a turn."""
+    take_turn(_play, _look, books, workspace, turn, outputs, 0, start)
 
 
 @inner
@@ -30,11 +24,10 @@ def _play(book: Book, workspace: Workspace, actions: np.ndarray, outputs: Output
     finish_slot(book, utility_before, outputs.rewards[row], outputs.log[row, book.clock.time])
     if book.params.spot:
         run_spot(book, workspace)
-    _look(book, outputs, row)
 
 
 @inner
-def _look(book: Book, outputs: Outputs, row: int) -> None:
+def _look(book: Book, workspace: Workspace, outputs: Outputs, _: int, row: int) -> None:
     for w in range(len(book.workers)):
         observe(book, w, outputs.observations[row, w])
         clip(outputs.observations[row, w], outputs.low, outputs.high)

@@ -1,11 +1,12 @@
 """The one simulation: any number of markets of one size, advanced a slot at a time."""
 
+from collections.abc import Callable, Iterable
 from functools import partial
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from mcs_env.compiled import fixed_to
 from mcs_env.market.model.records import new_table
 from mcs_env.market.model.state import Book, Way
 from mcs_env.market.negotiation import Market
@@ -14,15 +15,20 @@ from mcs_env.simulation import abandon_game, trade_game
 from mcs_env.simulation.bounds import action_count, observation_bounds, task_state_bounds
 from mcs_env.simulation.global_state import global_states
 from mcs_env.simulation.record import day_metrics, day_record
-from mcs_env.simulation.rows import Books, Outputs, Turn, dawn
+from mcs_env.simulation.rows import DAWN, LEAVE, LOOK, PLAY, REST, Books, Outputs, Turn
 from mcs_env.simulation.slot import LogEntry
 from mcs_env.threads import run_together
 
+_NO_ACTIONS, _NO_COPIES = np.zeros((0, 0), np.int16), np.zeros((0, 0, 0), np.float32)
+
 
 class Simulation:
-    """Days in `n_markets` markets shaped like `market`. Its arrays are overwritten by each `start` and `step`."""
+    """Days in `n_markets` markets shaped like `market`. Its arrays are overwritten by each `start` and `step`.
 
-    def __init__(self, market: Market, n_markets: int = 1, threads: int = 1) -> None:
+    `copying` says that `own_observations` follows most steps, so that the threads may as well prepare them.
+    """
+
+    def __init__(self, market: Market, n_markets: int = 1, threads: int = 1, *, copying: bool = False) -> None:
         settings, book = market.settings, market.book
         shape = (n_markets, len(book.workers))
         self.markets = [market] * n_markets
@@ -39,8 +45,11 @@ class Simulation:
         )
         self.trading = trade_game.new_trading(n_markets, book, settings.openings) if settings.game == "trade" else None
         self._task_high = task_state_bounds(settings, market.scenario.ranges)[1]
+        self._copying, self._copies = copying, _NO_COPIES
+        self._everyone = np.full(n_markets, PLAY, np.int8)
         self._with_own_spot: set[int] = set()  # rows
         self._workspaces: list[Workspace] = []
+        self._advance: Callable[..., None] | None = None
 
     def book(self, row: int = 0) -> Book:
         """Return a view of one market's book."""
@@ -48,38 +57,39 @@ class Simulation:
 
     def start(self, row: int, market: Market, day_key: int) -> None:
         """Begin a day in a row. The key fixes all of the day's luck."""
-        if market is not self.markets[row] and len(market.book.ways):
-            self._lay_ways(row, market.book.ways)
-        self.markets[row] = market
-        books, book = self.books, market.book
-        books.params[row], books.clock[row] = book.params, book.clock
-        for name in ("workers", "tasks", "pairs", "routes"):  # as bytes, since NumPy would copy field by field
-            getattr(books, name)[row].view(np.uint8)[:] = getattr(book, name).view(np.uint8)
-        books.clock["key"][row] = day_key
-        self._with_own_spot.discard(row)
-        if market.own_spot is not None:
-            books.params["spot"][row] = False
-            self._with_own_spot.add(row)
-        dawn(books, row)
-        self._look(row)
+        self.start_all([(row, market, day_key)])
+
+    def start_all(self, days: Iterable[tuple[int, Market, int]]) -> None:
+        """Begin a day in several rows. Each entry holds the arguments of `start`."""
+        orders, tables = np.full(len(self.markets), LEAVE, np.int8), _as_bytes(self.books)
+        for row, market, day_key in days:
+            if market is not self.markets[row] and len(market.book.ways):
+                self._lay_ways(row, market.book.ways)
+            self.markets[row], orders[row] = market, DAWN
+            for table, morning in zip(tables, _as_bytes(market.book), strict=True):
+                table[row] = morning
+            self.books.clock["key"][row] = day_key
+            self._with_own_spot.discard(row)
+            if market.own_spot is not None:
+                self.books.params["spot"][row] = False
+                self._with_own_spot.add(row)
+        self._take_turn(orders, min(self.threads, np.count_nonzero(orders)))
 
     def step(self, actions: np.ndarray, playing: np.ndarray | None = None) -> None:
         """Play one slot in each row whose day has slots left, or in those of them that `playing` marks.
 
         `actions` is (markets, workers), and has been checked. A row that does not play has rewards of 0.
         """
-        playing = np.ones(len(self.markets), np.bool_) if playing is None else playing
-        turn = Turn(np.ascontiguousarray(actions, np.int16), playing, np.zeros(len(playing), np.int64))
-        advance, workspaces = self._game.advance, self._workspaces or self._new_workspaces()
-        if self.threads == 1:
-            advance(self.books, workspaces[0], turn, self.outputs, self.trading, 0)
-        else:
-            starts = (len(playing) * index // self.threads for index in range(self.threads))
-            shares = zip(workspaces, starts, strict=True)
-            run_together([partial(advance, self.books, own, turn, self.outputs, self.trading, s) for own, s in shares])
+        orders = self._everyone if playing is None else np.where(playing, self._everyone, np.int8(REST))
+        self._take_turn(orders, self.threads, np.ascontiguousarray(actions, np.int16).reshape(len(orders), -1))
         for row in sorted(self._with_own_spot):
-            if playing[row]:
+            if orders[row] == PLAY:
                 self._run_own_spot(row)
+
+    def own_observations(self) -> np.ndarray:
+        """Return the observations in an array that nothing else holds."""
+        copies, self._copies = self._copies, _NO_COPIES
+        return copies if len(copies) else self.outputs.observations.copy()
 
     def metrics(self) -> dict[str, np.ndarray]:
         """Return the metrics of the day so far, with one entry for each market."""
@@ -95,16 +105,20 @@ class Simulation:
         shortfall = None if self.trading is None else self.trading.demand["shortfall"]
         return global_states(self.books, self.outputs.observations, shortfall, self._task_high)
 
-    @property
-    def _game(self) -> ModuleType:
-        return abandon_game if self.trading is None else trade_game
-
-    def _new_workspaces(self) -> list[Workspace]:
-        self._workspaces = [new_workspace(self.markets[0].book) for _ in range(self.threads)]
-        return self._workspaces
-
-    def _look(self, row: int) -> None:
-        self._game.look(self.books, (self._workspaces or self._new_workspaces())[0], self.outputs, self.trading, row)
+    def _take_turn(self, orders: np.ndarray, threads: int, actions: np.ndarray = _NO_ACTIONS) -> None:
+        books, outputs, trading, self._copies = self.books, self.outputs, self.trading, _NO_COPIES
+        copies = np.empty_like(outputs.observations) if self._copying and threads > 1 else _NO_COPIES
+        turn = Turn(orders, actions, np.zeros(len(orders), np.int64), copies)
+        if self._advance is None:
+            self._workspaces = [new_workspace(self.markets[0].book) for _ in range(self.threads)]
+            game, usual = abandon_game if trading is None else trade_game, turn._replace(actions=_NO_ACTIONS)
+            self._advance = fixed_to(game.advance, books, self._workspaces[0], usual, outputs, trading, 0)
+        if threads > 1:
+            shares = [(own, len(orders) * index // threads) for index, own in enumerate(self._workspaces[:threads])]
+            run_together([partial(self._advance, books, own, turn, outputs, trading, start) for own, start in shares])
+        else:
+            self._advance(books, self._workspaces[0], turn, outputs, trading, 0)
+        self._copies = copies
 
     def _run_own_spot(self, row: int) -> None:
         book, market, workspace = self.book(row), self.markets[row], self._workspaces[0]
@@ -112,7 +126,7 @@ class Simulation:
         if market.own_spot is not None and has_opened and book.clock.time < book.params.horizon:
             invalidate(workspace)
             market.own_spot(book, workspace, market.settings)
-            self._look(row)
+            self._take_turn(np.where(np.arange(len(self.markets)) == row, LOOK, LEAVE).astype(np.int8), 1)
 
     def _lay_ways(self, row: int, ways: np.ndarray) -> None:
         """Markets on the same streets use different numbers of nodes, so the batch has room for the most so far."""
@@ -123,10 +137,15 @@ class Simulation:
         self.books.ways[row, : len(ways)].view(np.uint8)[:] = ways.view(np.uint8)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_workspaces": []}
+        return self.__dict__ | {"_workspaces": [], "_advance": None, "_copies": _NO_COPIES}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update(state, _everyone=np.array(state["_everyone"]))
         for name in ("books", "outputs", "trading"):  # Ray and joblib hand over arrays in read-only shared memory
             if (parts := state[name]) is not None:
                 setattr(self, name, type(parts)(*(np.array(part) for part in parts)))
+
+
+def _as_bytes(book: Book | Books) -> list[np.ndarray]:
+    """Return views of all but the ways, with each record as its bytes, since NumPy would copy it field by field."""
+    return [np.asarray(part).view(f"V{part.dtype.itemsize}") for part in book[:-1]]

@@ -11,6 +11,7 @@ from mcs_env.errors import InputError
 from mcs_env.market.model.draws import derive_key
 from mcs_env.market.negotiation import Market
 from mcs_env.scenario import ScenarioSource
+from mcs_env.settings import Settings
 from mcs_env.simulation.daily import day_key, on_day, open_market
 
 TEST_SEEDS = range(2**100, 2**100 + 10_000)  # of the markets that `score` plays. No derived seed, of 64 bits, is one.
@@ -62,13 +63,17 @@ def next_date(
         if "day" not in options:
             new = bool(options.get("new_market")) or last.day + 1 == days
             number, day = (last.number + 1, 0) if new else (last.number, last.day + 1)
-    if last is None or last.seed != seed or last.market.settings != source.settings:
+    if last is None or last.seed != seed or not _are_same(last.market.settings, source.settings):
         market = _negotiate(source, seed, number, day, threads)
         return Date(seed, process, number, day, market, market if number == 0 else None)
     known = {0: last.first_market, last.number: last.market}.get(number)
     market = on_day(known, _market_seed(seed, number), day) if known else _negotiate(source, seed, number, day, threads)
     first = market if number == 0 else last.first_market
     return replace(last, process=process, number=number, day=day, market=market, first_market=first)
+
+
+def _are_same(settings: Settings, others: Settings) -> bool:
+    return settings is others or settings == others  # comparing every field takes longer than the rest of a date
 
 
 def _market_seed(seed: int, number: int) -> int:

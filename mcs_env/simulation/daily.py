@@ -35,7 +35,8 @@ def on_day(market: Market, seed: int, day: int) -> Market:
 
 def morning_threads(settings: Settings, threads: int) -> int:
     """Return how many markets may open at once. Python gains nothing from threads, and may not be safe on them."""
-    return 1 if settings.scenario is not None or has_python_stage(settings, "match") else threads
+    is_compiled = has_morning(settings) and not has_python_stage(settings, "match")
+    return threads if is_compiled and settings.scenario is None else 1
 
 
 def daily_limits(settings: Settings) -> dict[str, float]:

@@ -5,13 +5,16 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mcs_env.compiled import inlined, lean
+from mcs_env.compiled import inlined, inner
 from mcs_env.market.model.state import SPOT, Book
 from mcs_env.market.risk.workspace import Workspace
 from mcs_env.simulation.luck import draw_day
 from mcs_env.threads import next_ticket
 
 _Extra = TypeVar("_Extra")
+
+# What a turn does to a row. The last three fill its observations anew.
+LEAVE, REST, PLAY, DAWN, LOOK = range(5)
 
 
 class Books(NamedTuple):
@@ -38,11 +41,12 @@ class Outputs(NamedTuple):
 
 
 class Turn(NamedTuple):
-    """One step of a batch, which several threads may share."""
+    """One pass over a batch, which several threads may share."""
 
-    actions: np.ndarray  # (markets, workers) int16
-    playing: np.ndarray  # (markets,) the rows that are to play
+    orders: np.ndarray  # (markets,) int8, from LEAVE to LOOK
+    actions: np.ndarray  # (markets, workers) int16, of the rows that play
     taken: np.ndarray  # (markets,) zeros; a thread takes a row by being the first to raise its count
+    copies: np.ndarray  # gets the observations too, while they are in the thread's cache, unless it has no rows
 
 
 @inlined
@@ -59,19 +63,10 @@ def book_of(books: Books, row: int) -> Book:
     )
 
 
-@lean
-def dawn(books: Books, row: int) -> None:
-    """Turn a row from the end of its futures stage to the start of the day of its key."""
-    book = book_of(books, row)
-    book.clock.stage, book.clock.rounds, book.clock.interactions = SPOT, 0, 0
-    draw_day(book)
-    for w in range(len(book.workers)):
-        book.workers[w].replans, book.workers[w].proposed_in = False, 0
-
-
 @inlined
-def play_rows(
+def take_turn(
     play: Callable[[Book, Workspace, np.ndarray, Outputs, _Extra, int], None],
+    look: Callable[[Book, Workspace, Outputs, _Extra, int], None],
     books: Books,
     workspace: Workspace,
     turn: Turn,
@@ -79,14 +74,36 @@ def play_rows(
     extra: _Extra,
     start: int,
 ) -> None:
-    """Go round the rows from `start`, and play those that no other thread has taken. Their costs differ widely."""
-    for index in range(start, start + len(turn.playing)):
-        row = index % len(turn.playing)
+    """Go round the rows from `start`, and serve those that no other thread has taken. Their costs differ widely."""
+    for index in range(start, start + len(turn.orders)):
+        row = index % len(turn.orders)
         if next_ticket(turn.taken[row:]):
             continue
-        book = book_of(books, row)
-        if turn.playing[row] and book.clock.time < book.params.horizon:
-            play(book, workspace, turn.actions[row], outputs, extra, row)
-        else:
+        book, order = book_of(books, row), turn.orders[row]
+        if order == REST or (order == PLAY and book.clock.time >= book.params.horizon):
             for w in range(len(book.workers)):
                 outputs.rewards[row, w] = 0.0
+        elif order != LEAVE:
+            if order == PLAY:
+                play(book, workspace, turn.actions[row], outputs, extra, row)
+            elif order == DAWN:
+                _dawn(book)
+            look(book, workspace, outputs, extra, row)
+        if len(turn.copies):
+            _copy(outputs.observations[row], turn.copies[row])
+
+
+@inner
+def _dawn(book: Book) -> None:
+    """Turn a market from the end of its futures stage to the start of the day of its key."""
+    book.clock.stage, book.clock.rounds, book.clock.interactions = SPOT, 0, 0
+    draw_day(book)
+    for w in range(len(book.workers)):
+        book.workers[w].replans, book.workers[w].proposed_in = False, 0
+
+
+@inner
+def _copy(observations: np.ndarray, copies: np.ndarray) -> None:
+    for w in range(len(observations)):
+        for column in range(observations.shape[1]):
+            copies[w, column] = observations[w, column]

@@ -14,7 +14,7 @@ from mcs_env.market.routing.openings import Opening
 from mcs_env.simulation.features import ABANDON, CONTINUE, FIRST_OFFER
 from mcs_env.simulation.observe import clip, observe
 from mcs_env.simulation.observe_trade import Board, Demand, Suitor, fill_board, in_view, observe_market
-from mcs_env.simulation.rows import Books, Outputs, Turn, book_of, play_rows
+from mcs_env.simulation.rows import Books, Outputs, Turn, take_turn
 from mcs_env.simulation.slot import begin_slot, can_abandon, finish_slot
 
 
@@ -48,14 +48,8 @@ def new_trading(n_markets: int, book: Book, openings: int) -> Trading:
 
 @lean
 def advance(books: Books, workspace: Workspace, turn: Turn, outputs: Outputs, trading: Trading, start: int) -> None:
-    """Play one slot of a batch."""
-    play_rows(_play, books, workspace, turn, outputs, trading, start)
-
-
-@lean
-def look(books: Books, workspace: Workspace, outputs: Outputs, trading: Trading, row: int) -> None:
-    """Fill one market's openings, observations and masks."""
-    _look(book_of(books, row), workspace, _board_of(trading, row), outputs, row)
+    """Do a thread's share of a turn."""
+    take_turn(_play, _look, books, workspace, turn, outputs, trading, start)
 
 
 @inlined
@@ -78,7 +72,6 @@ def _play(book: Book, workspace: Workspace, actions: np.ndarray, outputs: Output
     _read_offers(book, board, actions, offers)
     answer_offers(book, workspace, offers)
     finish_slot(book, utility_before, outputs.rewards[row], outputs.log[row, book.clock.time])
-    _look(book, workspace, board, outputs, row)
 
 
 @inner
@@ -97,8 +90,8 @@ def _read_offers(book: Book, board: Board, actions: np.ndarray, offers: Table[Of
 
 
 @inner
-def _look(book: Book, workspace: Workspace, board: Board, outputs: Outputs, row: int) -> None:
-    observations, masks = outputs.observations[row], outputs.masks[row]
+def _look(book: Book, workspace: Workspace, outputs: Outputs, trading: Trading, row: int) -> None:
+    board, observations, masks = _board_of(trading, row), outputs.observations[row], outputs.masks[row]
     fill_board(book, workspace, board)
     for w in range(len(book.workers)):
         observe(book, w, observations[w])

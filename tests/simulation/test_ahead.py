@@ -12,16 +12,16 @@ SAME_KERNELS = """
 import sys, mcs_env
 from mcs_env.market.matching.withdrawal import _restate
 from mcs_env.market.risk.task_risk import prospects
-from mcs_env.simulation import abandon_game, ahead, rows, trade_game
+from mcs_env.simulation import abandon_game, ahead, trade_game
 
 game = trade_game if sys.argv[1] == "trade" else abandon_game
-kernels = [game.advance, game.look, rows.dawn, prospects, _restate]
+kernels = [game.advance, prospects, _restate]
 ahead._compile(sys.argv[1])
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
+assert [len(kernel.signatures) for kernel in kernels] == [1] * 3
 env = mcs_env.parallel_env("rush-hour", game=sys.argv[1])
 env.reset(seed=0)
 env.step(dict.fromkeys(env.agents, 0))
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 5
+assert [len(kernel.signatures) for kernel in kernels] == [1] * 3
 """
 
 
