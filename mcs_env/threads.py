@@ -57,9 +57,8 @@ def run_together(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Run each call on a thread of its own, the first on this one, and return when all have ended."""
     if len(calls) == 1:
         return [calls[0]()]
-    jobs, others = _crew(os.getpid(), len(calls) - 1), [_Job(call) for call in calls[1:]]
-    for job in others:
-        jobs.put(job)
+    others = [_Job(call) for call in calls[1:]]
+    _crew(os.getpid()).begin(others)
     try:
         first = calls[0]()
         return [first, *(job.result() for job in others)]
@@ -102,7 +101,7 @@ def next_ticket(_: Any, counter: Any) -> Any:
 
 
 class _Job(Generic[_Result]):
-    """A call for another thread. A `Future` does the same, but takes a twentieth of a batch's step."""
+    """A call for another thread. A `Future` does the same, but so slowly that a batch's step shows it."""
 
     def __init__(self, call: Callable[[], _Result]) -> None:
         self._call, self._unfinished, self._has_ended = call, threading.Lock(), False
@@ -128,15 +127,26 @@ class _Job(Generic[_Result]):
         return self._result
 
 
-@functools.cache
-def _crew(process: int, threads: int) -> SimpleQueue[_Job[Any]]:
-    """Start threads, and return the queue that they serve. A forked child inherits no threads, so it starts its own."""
-    jobs: SimpleQueue[_Job[Any]] = SimpleQueue()
+class _Crew:
+    """Threads that wait for jobs: as many as the most jobs that have come at once."""
 
-    def serve() -> None:
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[_Job[Any]] = SimpleQueue()
+        self._size = 0
+
+    def begin(self, jobs: Sequence[_Job[Any]]) -> None:
+        while self._size < len(jobs):
+            threading.Thread(target=self._serve, name=f"mcs-env_{self._size}", daemon=True).start()
+            self._size += 1
+        for job in jobs:
+            self._jobs.put(job)
+
+    def _serve(self) -> None:
         while True:
-            jobs.get().run()
+            self._jobs.get().run()
 
-    for number in range(threads):
-        threading.Thread(target=serve, name=f"mcs-env_{number}", daemon=True).start()
-    return jobs
+
+@functools.cache
+def _crew(process: int) -> _Crew:
+    """A forked child inherits the crew without its threads, so each process has its own."""
+    return _Crew()

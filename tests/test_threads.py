@@ -1,4 +1,6 @@
 import os
+import threading
+from functools import partial
 
 import pytest
 
@@ -38,3 +40,44 @@ def test_the_usable_cores_are_only_the_default(monkeypatch):
     assert (threads.thread_count(), threads.thread_count(5)) == (3, 5)
     monkeypatch.setenv("MCS_ENV_THREADS", "7")
     assert threads.thread_count() == 7
+
+
+def test_calls_run_at_once_and_their_results_keep_their_order():
+    for count in (1, 5, 2, 3):
+        meeting = threading.Barrier(count, timeout=60)
+
+        def call(number, meeting=meeting):
+            meeting.wait()
+            return number, threading.get_ident()
+
+        numbers, runners = zip(*threads.run_together([partial(call, n) for n in range(count)]), strict=True)
+        assert numbers == tuple(range(count))
+        assert runners[0] == threading.get_ident() and len(set(runners)) == count
+
+
+def test_fewer_calls_start_no_more_threads():
+    threads.run_together([int] * 9)
+    before = threading.active_count()
+    for count in range(1, 10):
+        threads.run_together([int] * count)
+    assert threading.active_count() <= before
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+def test_an_error_is_raised_only_when_every_call_has_ended(failing, error):
+    has_failed, ended = threading.Event(), []
+
+    def fail():
+        has_failed.set()
+        raise error
+
+    def linger():
+        has_failed.wait(60)
+        threading.Event().wait(0.05)
+        ended.append(True)
+
+    with pytest.raises(error):
+        threads.run_together([*([int] * failing), fail, linger])
+    assert ended
+    assert threads.run_together([int, float, str]) == [0, 0.0, ""]

@@ -209,3 +209,17 @@ def test_bad_calls_leave_every_market_as_it_was(days):
         with pytest.raises(mcs_env.InputError, match=cause):
             call()
     assert_same(carry_on(player, ACTIONS[5:]), [part[5:] for part in days[0][1]])
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("changes", [{}, {"game": "trade"}, {"mechanism": "greedy"}], ids=str)
+def test_the_observations_that_threads_hand_out_are_current_and_the_caller_s_own(mode, changes):
+    alone, shared = (mcs_env.vector_env(MARKETS, mode, threads=count, **SETTINGS, **changes) for count in (1, 3))
+    calls = [lambda env: env.reset(seed=SEED)]
+    calls += [lambda env, actions=actions: env.step(actions) for actions in [*ACTIONS, *ACTIONS[:3]]]
+    calls += [lambda env, rows=rows: env.reset(options={"reset_mask": rows_of(*rows)}) for rows in ([1, 3], [2], [])]
+    for call in calls:
+        given = call(shared)[0]
+        np.testing.assert_array_equal(given, call(alone)[0])
+        given[:] = np.nan
+        np.testing.assert_array_equal(shared.state(), alone.state())
