@@ -14,12 +14,13 @@ from mcs_env.policies.base import Policy
 from mcs_env.policies.dispatcher import Dispatcher
 from mcs_env.policies.functions import Function
 from mcs_env.policies.offering import Greedy, Need, Offering, Team
-from mcs_env.policies.planner import Planner
+from mcs_env.policies.planner import Planner, warm_up
 from mcs_env.policies.pretrained import PRETRAINED, load_pretrained
 from mcs_env.policies.recipe_files import is_recipe_folder, load_recipe
 from mcs_env.policies.rules import Continue, GiveUp, Random
 from mcs_env.policies.sb3_zip import load_sb3
 from mcs_env.policies.trained import POLICY, ModuleSource, load_trained, split_policy
+from mcs_env.simulation.ahead import compile_too
 
 __all__ = ["NAMES", "TRADING_NAMES", "Policy", "load"]
 
@@ -64,6 +65,8 @@ def load(
     word = os.fspath(policy)
     if is_rule(policy):
         _refuse_module(module, f"The rule {word!r}")
+        if word == "planner":
+            compile_too(warm_up)
         return _RULES[word](seed)
     if naming.is_pretrained(word):
         _refuse_module(module, word)

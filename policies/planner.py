@@ -16,7 +16,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mcs_env.compiled import kernel
+from mcs_env.compiled import inner, kernel
 from mcs_env.policies.base import Observations, Policy
 from mcs_env.simulation.features import DOLLARS, JOB_SIZE, JOBS_IN_VIEW, OWN_SIZE, SLOTS, Job, Own
 
@@ -39,6 +39,13 @@ class Planner(Policy):
 
     def abandons(self, observations: Observations) -> NDArray[np.bool_]:
         return self.advantage(observations) > -_TIE
+
+
+def warm_up() -> None:
+    """Decide for a worker with one job, which compiles the search."""
+    observations = np.zeros((1, OWN_SIZE + JOBS_IN_VIEW * JOB_SIZE), np.float32)
+    observations[0, OWN_SIZE + Job.PRESENT] = 1
+    _advantages(observations, _CELLS)
 
 
 def _advantages(observations: Observations, cells: int) -> NDArray[np.float64]:
@@ -132,23 +139,23 @@ def _advantage(own: np.ndarray, jobs: np.ndarray, cells: int) -> float:
     return tables[1][_WORK, delay, 0] - tables[0][_WORK, delay, 0]
 
 
-@kernel
+@inner
 def _slots(field: float) -> int:
     return max(round(field * SLOTS), 0)
 
 
-@kernel
+@inner
 def _length(x: float, y: float, to_x: float, to_y: float) -> int:
     return math.ceil(math.hypot(to_x - x, to_y - y) - _ROUNDING)
 
 
-@kernel
+@inner
 def _detour(field: float, east: float, north: float) -> int:
     """Return the slots by which a known way is longer than a straight line."""
     return max(_slots(field) - math.ceil(math.hypot(east, north) + _SURELY_MORE), 0)
 
 
-@kernel
+@inner
 def _step_back(table: np.ndarray, nearer: np.ndarray, onward: np.ndarray, own: np.ndarray, job: np.ndarray) -> None:
     """Fill the table of a place on a leg from that of the place one slot nearer to the site."""
     closes = _slots(job[Job.CLOSES_IN.value])
@@ -194,7 +201,7 @@ def _at_site(table: np.ndarray, onward: np.ndarray, own: np.ndarray, job: np.nda
     _choose(table, onward, closes, own[Own.DELAY_COST.value])
 
 
-@kernel
+@inner
 def _work_back(work: np.ndarray, best: np.ndarray, onward: np.ndarray, closes: int, cost: float) -> None:
     """Put one more slot of work on site ahead of the values in `best`."""
     for time in range(closes):
@@ -203,7 +210,7 @@ def _work_back(work: np.ndarray, best: np.ndarray, onward: np.ndarray, closes: i
     best[closes] = onward[_BEST, 0, closes]
 
 
-@kernel
+@inner
 def _choose(table: np.ndarray, onward: np.ndarray, closes: int, delay_cost: float) -> None:
     """Complete a table whose values of working without a delay are filled up to `closes`."""
     for delay in range(table.shape[1]):

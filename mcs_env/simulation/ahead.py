@@ -7,22 +7,24 @@ start, this one compiles what is missing as it would have anyway.
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-
-import numpy as np
+from pkgutil import resolve_name
 
 from mcs_env.compiled import cache, tuned
-from mcs_env.market.matching.withdrawal import withdraw
 from mcs_env.market.negotiation import negotiate
-from mcs_env.market.risk.task_risk import task_risks
-from mcs_env.market.risk.workspace import new_workspace
 from mcs_env.scenario import ScenarioSource
 from mcs_env.settings import Settings, make_settings
 from mcs_env.simulation import abandon_game, trade_game
 from mcs_env.simulation.batch import Simulation
 
 _PATIENCE = 60  # seconds
+_also: set[str] = set()
+
+
+def compile_too(warm_up: Callable[[], object]) -> None:
+    """Have the second process, if one starts, also call this function of a module. Its kernels will soon be needed."""
+    _also.add(f"{warm_up.__module__}:{warm_up.__name__}")
 
 
 @contextmanager
@@ -33,7 +35,7 @@ def compiling_the_day(settings: Settings, threads: int) -> Iterator[None]:
     second = None
     if can_help and sys.executable and not tuned.is_cached(game.advance):
         variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "MCS_ENV_CACHE": str(cache.root())}
-        command, nowhere = [sys.executable, "-P", "-m", __name__, settings.game], subprocess.DEVNULL
+        command, nowhere = [sys.executable, "-P", "-m", __name__, settings.game, *_also], subprocess.DEVNULL
         with suppress(OSError):
             second = subprocess.Popen(command, env=variables, stdin=nowhere, stdout=nowhere, stderr=nowhere)
     try:
@@ -48,16 +50,10 @@ def compiling_the_day(settings: Settings, threads: int) -> Iterator[None]:
 
 
 def _compile(game: str) -> None:
-    """Play a slot of a tiny market, and then call the kernels that end the futures stage."""
+    """Start the day of a tiny market."""
     settings = make_settings(n_workers=2, n_tasks=2, futures=False, game=game)
     market = negotiate(ScenarioSource(settings).draw(0), settings, 0)
-    simulation = Simulation(market)
-    simulation.start(0, market, 0)
-    simulation.step(np.zeros((1, 2), np.int64))
-    book, workspace = market.book, new_workspace(market.book)
-    book.workers["jobs"][0] = 1
-    task_risks(book, workspace)
-    withdraw(book, workspace, np.ones(2, np.bool_))
+    Simulation(market).start(0, market, 0)
 
 
 if __name__ == "__main__":
@@ -65,3 +61,5 @@ if __name__ == "__main__":
 
     with FileLock(f"{cache.root()}/ahead.lock", timeout=0):  # of many environments that start at once, one is enough
         _compile(sys.argv[1])
+        for name in sys.argv[2:]:
+            resolve_name(name)()

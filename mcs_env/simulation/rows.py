@@ -84,10 +84,10 @@ def take_turn(
             for w in range(len(book.workers)):
                 outputs.rewards[row, w] = 0.0
         elif order != LEAVE:
-            if order == PLAY:
-                play(book, workspace, turn.actions[row], outputs, extra, row)
-            elif order == DAWN:
+            if order == DAWN:
                 _dawn(book)
+            elif order == PLAY:
+                play(book, workspace, turn.actions[row], outputs, extra, row)
             look(book, workspace, outputs, extra, row)
         if len(turn.copies):
             _copy(outputs.observations[row], turn.copies[row])

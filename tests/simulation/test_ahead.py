@@ -5,23 +5,24 @@ import sys
 
 import pytest
 
+from mcs_env import policies
 from mcs_env.settings import make_settings
 from mcs_env.simulation import ahead
 
 SAME_KERNELS = """
-import sys, mcs_env
-from mcs_env.market.matching.withdrawal import _restate
-from mcs_env.market.risk.task_risk import prospects
+import sys, numpy as np, mcs_env
+from mcs_env.policies import planner
 from mcs_env.simulation import abandon_game, ahead, trade_game
 
-game = trade_game if sys.argv[1] == "trade" else abandon_game
-kernels = [game.advance, prospects, _restate]
+kernels = [(trade_game if sys.argv[1] == "trade" else abandon_game).advance, planner._advantage]
 ahead._compile(sys.argv[1])
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 3
+planner.warm_up()
+assert [len(kernel.signatures) for kernel in kernels] == [1, 1]
 env = mcs_env.parallel_env("rush-hour", game=sys.argv[1])
-env.reset(seed=0)
+observations, _ = env.reset(seed=0)
 env.step(dict.fromkeys(env.agents, 0))
-assert [len(kernel.signatures) for kernel in kernels] == [1] * 3
+planner.Planner()(np.stack(list(observations.values()))[:, :77])
+assert [len(kernel.signatures) for kernel in kernels] == [1, 1]
 """
 
 
@@ -51,6 +52,22 @@ def test_it_is_waited_for_and_stopped_after_an_error(started):
     with pytest.raises(KeyboardInterrupt), ahead.compiling_the_day(make_settings(), 2):
         raise KeyboardInterrupt
     assert started[1].returncode < 0
+
+
+def test_it_compiles_the_planner_only_once_that_is_loaded(started, monkeypatch):
+    monkeypatch.setattr(ahead, "_also", set())
+    policies.load("give-up")
+    assert not ahead._also
+    policies.load("planner")
+    with ahead.compiling_the_day(make_settings(), 2):
+        assert started[0].args[-1] == "mcs_env.policies.planner:warm_up"
+
+
+def test_the_second_process_calls_what_it_is_asked_to(tmp_path):
+    (tmp_path / "wish.py").write_text("def greet():\n    print('hello')\n")
+    command = [sys.executable, "-m", ahead.__name__]
+    done = subprocess.run([*command, "abandon", "wish:greet"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout == "hello\n"
 
 
 def test_it_starts_only_where_it_can_help(started, monkeypatch):
