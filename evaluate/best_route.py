@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcs_env.compiled import inner, lean
-from mcs_env.market.model.costs import least_work, lowest_price, quality, site_cost
+from mcs_env.market.model.costs import least_work, lowest_price, site_cost
 from mcs_env.market.model.records import Record, Table, new_table
 from mcs_env.market.model.routes import can_meet, copy_route
 from mcs_env.market.model.state import Book
@@ -20,7 +20,7 @@ from mcs_env.market.model.timing import free_at, within_reach
 from mcs_env.market.model.travel import HERE, travel_slots
 from mcs_env.market.risk.appraisal import appraise, forecast_after
 from mcs_env.market.risk.forecast import BUFFERS
-from mcs_env.market.risk.outlook import sending_chance
+from mcs_env.market.risk.outlook import sure_quality
 from mcs_env.market.risk.workspace import Workspace
 
 _TOLL_STEPS = 80
@@ -107,9 +107,7 @@ def _describe(book: Book, w: int, relaxation: _Relaxation) -> None:
             net_cost = site_cost(worker, pair) - worker.goodwill
             least_floor = max(100 * net_cost, lowest_price(worker, pair))
             site.latest, site.prize = pair.due - site.work, -net_cost - site.rent * least_floor - site.fee
-            for sending in range(pair.send_least, min(pair.send_most, params.horizon) + 1):
-                earned = params.quality_weight * quality(params, worker, task, pair.sense_need, sending)
-                site.prize += sending_chance(book, w, t, sending) * earned
+            site.prize += params.quality_weight * sure_quality(book, w, t)
         for origin in range(n_tasks + 1):
             relaxation.legs[origin, t] = travel_slots(book, w, origin if origin < n_tasks else HERE, t)
 

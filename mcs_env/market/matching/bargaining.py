@@ -73,9 +73,15 @@ def answer(book: Book) -> int:
 
     A rejected worker lowers its ask [27], or strikes the task off if the ask is at its floor already.
     """
+    starts, everyone = bidders_by_task(book)
+    return answer_bidders(book, starts, everyone)
+
+
+@kernel
+def answer_bidders(book: Book, starts: np.ndarray, everyone: np.ndarray) -> int:
+    """Do `answer`, given the result of `bidders_by_task`."""
     clock, n_workers = book.clock, len(book.workers)
     values, prices, chosen = np.empty(n_workers), np.empty(n_workers, np.int64), np.empty(n_workers, np.bool_)
-    starts, everyone = bidders_by_task(book)
     rejections = 0
     for t in range(len(book.tasks)):
         task = book.tasks[t]

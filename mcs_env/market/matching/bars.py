@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mcs_env.compiled import inner, kernel
-from mcs_env.market.matching.bargaining import answer, bidders_by_task
-from mcs_env.market.model.costs import prize, quality, worth
+from mcs_env.market.matching.bargaining import answer_bidders, bidders_by_task
+from mcs_env.market.model.costs import prize, worth
 from mcs_env.market.model.records import Grid, Record, Table, new_table
 from mcs_env.market.model.state import FREE, OFFERED, Book
-from mcs_env.market.risk.outlook import attendance, sending_chance
+from mcs_env.market.risk.outlook import attendance
 
 _MOST_BARS = 16  # for each task
 
@@ -40,7 +40,7 @@ def answer_and_post(book: Book, bars: Bars) -> None:
     starts, bidders = bidders_by_task(book)
     for t in range(len(book.tasks)):
         bars.stale[t] = book.tasks[t].has_news
-    answer(book)
+    answer_bidders(book, starts, bidders)
     for t in range(len(book.tasks)):
         if bars.stale[t]:
             _post(book, bars, t, bidders[starts[t] : starts[t + 1]])
@@ -80,16 +80,6 @@ def _add(row: Table[Bar], count: int, room: int, least: float) -> int:
         place -= 1
     row[place].room, row[place].worth = room, least
     return kept + 1
-
-
-@inner
-def sure_quality(book: Book, w: int, t: int) -> float:
-    """Return the expected quality of a job that is sure to be in time."""
-    params, pair, mean = book.params, book.pairs[w, t], 0.0
-    for sending in range(pair.send_least, min(pair.send_most, params.horizon) + 1):
-        level = quality(params, book.workers[w], book.tasks[t], pair.sense_need, sending)
-        mean += sending_chance(book, w, t, sending) * level
-    return mean
 
 
 @inner

@@ -12,13 +12,14 @@ import numpy as np
 
 from mcs_env.compiled import inner, kernel
 from mcs_env.market.matching.bargaining import offer
-from mcs_env.market.matching.bars import Bars, answer_and_post, new_bars, sure_quality, undercut
+from mcs_env.market.matching.bars import Bars, answer_and_post, new_bars, undercut
 from mcs_env.market.matching.threaded import WORKERS_PER_THREAD
 from mcs_env.market.model.draws import uniform
 from mcs_env.market.model.routes import may_offer
 from mcs_env.market.model.state import Book
 from mcs_env.market.model.timing import within_reach
 from mcs_env.market.risk.appraisal import present_route
+from mcs_env.market.risk.outlook import sure_quality
 from mcs_env.market.risk.workspace import Workspace, invalidate, new_workspace
 from mcs_env.market.routing.colony import begin
 from mcs_env.market.routing.planning import Router, choose_sites, describe_sites, new_router, plan_key, search

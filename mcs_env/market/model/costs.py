@@ -84,7 +84,7 @@ def mean_work(pair: Pair) -> float:
     return least_work(pair) + pair.send_mean - pair.send_least
 
 
-@inner
+@lean
 def lowest_price(worker: Worker, pair: Pair) -> int:
     """Return the cents below which a pair never signs, whatever the job costs."""
     return pair.opening_ask if worker.fixed_pay else 1

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcs_env.errors import InputError
+from mcs_env.market.model.costs import lowest_price
 from mcs_env.market.model.state import OPEN, Book
 from mcs_env.market.protocol.quotes import fill_open
 from mcs_env.market.protocol.signing import Checked
@@ -128,7 +129,7 @@ def _checked_pair(book: Book, hire: Hire) -> tuple[int, int]:
 def _why_closed(book: Book, w: int, t: int) -> str:
     """Put `fill_open` into words."""
     worker, task, pair, time = book.workers[w], book.tasks[t], book.pairs[w, t], book.clock.time
-    least = pair.opening_ask if worker.fixed_pay else 1
+    least = lowest_price(worker, pair)
     rules = (
         (task.announced > time, "the task is not announced yet"),
         (pair.status >= OPEN, _ONCE),

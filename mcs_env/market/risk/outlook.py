@@ -65,6 +65,16 @@ def sending_chance(book: Book, w: int, t: int, sending: int) -> float:
 
 
 @inner
+def sure_quality(book: Book, w: int, t: int) -> float:
+    """Return the expected quality of a job that is sure to be in time."""
+    params, pair, mean = book.params, book.pairs[w, t], 0.0
+    for sending in range(pair.send_least, min(pair.send_most, params.horizon) + 1):
+        level = quality(params, book.workers[w], book.tasks[t], pair.sense_need, sending)
+        mean += sending_chance(book, w, t, sending) * level
+    return mean
+
+
+@inner
 def _floor(book: Book, forecast: Forecast, place: int, w: int, t: int, outlook: Outlook) -> int:
     """Return the lowest price that covers the cost [23b], gives min_utility on average and keeps the limit [23c]."""
     params, worker = book.params, book.workers[w]
