@@ -5,6 +5,7 @@ python benchmarks/run.py --optw FOLDER
 """
 
 import argparse
+import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -27,14 +28,19 @@ def main() -> None:
         default=Path(__file__).resolve().parents[2] / "shared" / "data" / "optw",
         help="folder of orienteering instances and best_known.csv (default: shared/data/optw beside the clone)",
     )
+    parser.add_argument(
+        "--pufferlib", type=Path, metavar="PYTHON", help="a Python with PufferLib 2.0.2, to time it too"
+    )
     options = parser.parse_args()
+    if options.pufferlib and not shutil.which(options.pufferlib):
+        parser.error(f"--pufferlib {options.pufferlib} is no program: name the python of its virtual environment")
     if options.repeats < 1 or options.markets < 2:
         parser.error("--repeats must be 1 or more, and --markets 2 or more")
     if not all(map(find_spec, ("mpe2", "pyvrp", "vmas"))):
         parser.error("the peers are missing: pip install -r benchmarks/requirements.txt")
     print(f"{hardware()}.\nEach figure is a median, with the range of its repeats.")
     if "stepping" in options.tables:
-        step_speed.stepping(options.repeats)
+        step_speed.stepping(options.repeats, options.pufferlib)
     if "negotiation" in options.tables:
         negotiation_speed.negotiation(options.repeats)
     if "effort" in options.tables:

@@ -1,7 +1,11 @@
-"""Stepping and start-up, beside the yardstick and beside VMAS."""
+"""Stepping and start-up, beside the yardstick and beside VMAS and PufferLib."""
 
+import json
+import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from measure import MPE_AGENT_STEPS, in_new_process, print_table, spread, yardstick
@@ -65,33 +69,51 @@ def vmas_rate(worlds: int, agents: int, threads: int, steps: int = 25) -> tuple[
     return steps * worlds * agents / (time.perf_counter() - start), observations[0].shape[1]
 
 
-def _one_repeat(seed: int) -> dict[tuple[str, int, int], float]:
-    """Return the rate of each row, by its name, its observation's size and its cores."""
-    rates, cores = {("MPE2 `simple_spread`", 18, 1): MPE_AGENT_STEPS / yardstick()}, sorted({1, thread_count()})
+def puffer_rate(python: Path, cores: int) -> tuple[float, int]:
+    """Return the same of PufferLib's snake, which this Python has installed."""
+    command = [python, Path(__file__).with_name("puffer_speed.py"), str(cores)]
+    rate, size = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    return rate, size
+
+
+def _measurements(seed: int, pufferlib: Path | None) -> Iterator[tuple[str, int, float, int]]:
+    """Measure one row after another. Yields its name, its cores, its rate and the size of an observation."""
+    cores = sorted({1, thread_count()})
     for preset in _RULES:
         size = mcs_env.parallel_env(preset).observation_space("worker_0").shape[0]
-        rates[f"`{preset}`, `parallel_env`", size, 1] = dict_rate(preset, seed)
+        yield f"`{preset}`, `parallel_env`", 1, dict_rate(preset, seed), size
         for threads in cores:
-            rates[f"`{preset}`, 64 markets", size, threads] = batch_rate(preset, seed, threads)
+            yield f"`{preset}`, 64 markets", threads, batch_rate(preset, seed, threads), size
     for worlds, agents in ((64, 15), (320, 3), (16_384, 3)):
         for threads in cores:
-            rate, size = vmas_rate(worlds, agents, threads)
-            rates[f"VMAS `simple_spread`, {worlds:,} worlds of {agents} agents", size, threads] = rate
-    return rates
+            name = f"VMAS `simple_spread`, {worlds:,} worlds of {agents} agents"
+            yield name, threads, *vmas_rate(worlds, agents, threads)
+    if pufferlib:
+        for threads in cores:
+            yield "PufferLib `snake`, 64 worlds of 15 agents", threads, *puffer_rate(pufferlib, threads)
 
 
-def stepping(repeats: int) -> None:
+def _one_repeat(seed: int, pufferlib: Path | None) -> dict[tuple[str, int, int], tuple[float, float]]:
+    """Return each row's rate, and its ratio to the yardstick just before and after it, since a machine drifts."""
+    rows, episodes = {}, [yardstick()]
+    for name, cores, rate, size in _measurements(seed, pufferlib):
+        episodes.append(yardstick())
+        rows[name, size, cores] = rate, rate * np.mean(episodes[-2:]) / MPE_AGENT_STEPS
+    return {("MPE2 `simple_spread`", 18, 1): (MPE_AGENT_STEPS / np.mean(episodes), 1.0)} | rows
+
+
+def stepping(repeats: int, pufferlib: Path | None = None) -> None:
     """Print the table of stepping speeds."""
     for preset in _RULES:  # so that no compiling is timed
         dict_rate(preset, 0, 1)
-    runs = [_one_repeat(seed) for seed in range(repeats)]
-    rates = np.array([list(run.values()) for run in runs]).T
+    runs = [_one_repeat(seed, pufferlib) for seed in range(repeats)]
+    rates, ratios = np.array([list(run.values()) for run in runs]).T
     print_table(
         "Stepping",
         ("what", "values in an observation", "cores", "thousand agent-steps a second", "× the yardstick"),
         (
-            (*map(str, row), spread(rate / 1e3, ",.0f"), spread(rate / rates[0], ".0f"))
-            for row, rate in zip(runs[0], rates, strict=True)
+            (*map(str, row), spread(rate / 1e3, ",.0f"), spread(ratio, ",.0f"))
+            for row, rate, ratio in zip(runs[0], rates, ratios, strict=True)
         ),
     )
 
