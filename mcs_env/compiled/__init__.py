@@ -8,6 +8,8 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any, TypeVar
 
+from numba import typeof
+
 from mcs_env.compiled import plain, tuned
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -40,7 +42,7 @@ def fixed_to(kernel: Any, *arguments: Any) -> Callable[..., Any]:
 
     A call of the kernel itself first looks up the type of every array in them, which can take longer than its work.
     """
-    return kernel.compile(tuple(map(kernel.typeof_pyval, arguments)))
+    return kernel.compile(tuple(map(typeof, arguments)))
 
 
 def _compile(function: Callable[..., Any], *, allocates: bool, from_python: bool) -> Any:

@@ -46,7 +46,6 @@ class Simulation:
         self.trading = trade_game.new_trading(n_markets, book, settings.openings) if settings.game == "trade" else None
         self._task_high = task_state_bounds(settings, market.scenario.ranges)[1]
         self._copying, self._copies = copying, _NO_COPIES
-        self._everyone = np.full(n_markets, PLAY, np.int8)
         self._with_own_spot: set[int] = set()  # rows
         self._workspaces: list[Workspace] = []
         self._advance: Callable[..., None] | None = None
@@ -80,7 +79,9 @@ class Simulation:
 
         `actions` is (markets, workers), and has been checked. A row that does not play has rewards of 0.
         """
-        orders = self._everyone if playing is None else np.where(playing, self._everyone, np.int8(REST))
+        orders = np.full(len(self.markets), PLAY, np.int8)
+        if playing is not None:
+            orders[~playing] = REST
         self._take_turn(orders, self.threads, np.ascontiguousarray(actions, np.int16).reshape(len(orders), -1))
         for row in sorted(self._with_own_spot):
             if orders[row] == PLAY:
@@ -140,7 +141,7 @@ class Simulation:
         return self.__dict__ | {"_workspaces": [], "_advance": None, "_copies": _NO_COPIES}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _everyone=np.array(state["_everyone"]))
+        self.__dict__.update(state)
         for name in ("books", "outputs", "trading"):  # Ray and joblib hand over arrays in read-only shared memory
             if (parts := state[name]) is not None:
                 setattr(self, name, type(parts)(*(np.array(part) for part in parts)))
