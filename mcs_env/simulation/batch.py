@@ -72,7 +72,7 @@ class Simulation:
             if market.own_spot is not None:
                 self.books.params["spot"][row] = False
                 self._with_own_spot.add(row)
-        self._take_turn(orders, min(self.threads, np.count_nonzero(orders)))
+        self._take_turn(orders, min(self.threads, int((orders == DAWN).sum())))
 
     def step(self, actions: np.ndarray, playing: np.ndarray | None = None) -> None:
         """Play one slot in each row whose day has slots left, or in those of them that `playing` marks.
@@ -149,4 +149,4 @@ class Simulation:
 
 def _as_bytes(book: Book | Books) -> list[np.ndarray]:
     """Return views of all but the ways, with each record as its bytes, since NumPy would copy it field by field."""
-    return [np.asarray(part).view(f"V{part.dtype.itemsize}") for part in book[:-1]]
+    return [part.view(f"V{part.itemsize}") for part in map(np.asarray, book[:-1])]
