@@ -55,8 +55,6 @@ def _control_groups(system: Path) -> Iterator[Path]:
 
 def run_together(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
     """Run each call on a thread of its own, the first on this one, and return when all have ended."""
-    if len(calls) == 1:
-        return [calls[0]()]
     others = [_Job(call) for call in calls[1:]]
     _crew(os.getpid()).begin(others)
     try:

@@ -18,7 +18,17 @@ from numpy.typing import NDArray
 
 from mcs_env.compiled import inner, kernel
 from mcs_env.policies.base import Observations, Policy
-from mcs_env.simulation.features import DOLLARS, JOB_SIZE, JOBS_IN_VIEW, OWN_SIZE, SLOTS, Job, Own
+from mcs_env.simulation.features import (
+    DOLLARS,
+    JOB_SIZE,
+    JOBS_IN_VIEW,
+    OBSERVATION_SIZE,
+    OWN_SIZE,
+    SLOTS,
+    Job,
+    Own,
+    job_column,
+)
 
 _WORK, _BEST = 0, 1
 _TIE = 1e-9  # dollars
@@ -43,8 +53,8 @@ class Planner(Policy):
 
 def warm_up() -> None:
     """Decide for a worker with one job, which compiles the search."""
-    observations = np.zeros((1, OWN_SIZE + JOBS_IN_VIEW * JOB_SIZE), np.float32)
-    observations[0, OWN_SIZE + Job.PRESENT] = 1
+    observations = np.zeros((1, OBSERVATION_SIZE), np.float32)
+    observations[0, job_column(0, Job.PRESENT)] = 1
     _advantages(observations, _CELLS)
 
 

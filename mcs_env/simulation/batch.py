@@ -83,9 +83,8 @@ class Simulation:
         if playing is not None:
             orders[~playing] = REST
         self._take_turn(orders, self.threads, np.ascontiguousarray(actions, np.int16).reshape(len(orders), -1))
-        for row in sorted(self._with_own_spot):
-            if orders[row] == PLAY:
-                self._run_own_spot(row)
+        if self._with_own_spot:
+            self._run_own_spots([row for row in sorted(self._with_own_spot) if orders[row] == PLAY])
 
     def own_observations(self) -> np.ndarray:
         """Return the observations in an array that nothing else holds."""
@@ -112,8 +111,8 @@ class Simulation:
         turn = Turn(orders, actions, np.zeros(len(orders), np.int64), copies)
         if self._advance is None:
             self._workspaces = [new_workspace(self.markets[0].book) for _ in range(self.threads)]
-            game, usual = abandon_game if trading is None else trade_game, turn._replace(actions=_NO_ACTIONS)
-            self._advance = fixed_to(game.advance, books, self._workspaces[0], usual, outputs, trading, 0)
+            game = abandon_game if trading is None else trade_game
+            self._advance = fixed_to(game.advance, books, self._workspaces[0], turn, outputs, trading, 0)
         if threads > 1:
             shares = [(own, len(orders) * index // threads) for index, own in enumerate(self._workspaces[:threads])]
             run_together([partial(self._advance, books, own, turn, outputs, trading, start) for own, start in shares])
@@ -121,13 +120,17 @@ class Simulation:
             self._advance(books, self._workspaces[0], turn, outputs, trading, 0)
         self._copies = copies
 
-    def _run_own_spot(self, row: int) -> None:
-        book, market, workspace = self.book(row), self.markets[row], self._workspaces[0]
-        has_opened = book.workers["in_market"].any() or book.tasks["in_market"].any()
-        if market.own_spot is not None and has_opened and book.clock.time < book.params.horizon:
-            invalidate(workspace)
-            market.own_spot(book, workspace, market.settings)
-            self._take_turn(np.where(np.arange(len(self.markets)) == row, LOOK, LEAVE).astype(np.int8), 1)
+    def _run_own_spots(self, rows: Iterable[int]) -> None:
+        orders, workspace = np.full(len(self.markets), LEAVE, np.int8), self._workspaces[0]
+        for row in rows:
+            book, market = self.book(row), self.markets[row]
+            has_opened = book.workers["in_market"].any() or book.tasks["in_market"].any()
+            if market.own_spot is not None and has_opened and book.clock.time < book.params.horizon:
+                invalidate(workspace)
+                market.own_spot(book, workspace, market.settings)
+                orders[row] = LOOK
+        if LOOK in orders:
+            self._take_turn(orders, 1)
 
     def _lay_ways(self, row: int, ways: np.ndarray) -> None:
         """Markets on the same streets use different numbers of nodes, so the batch has room for the most so far."""
