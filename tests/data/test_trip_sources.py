@@ -196,7 +196,7 @@ def test_a_folder_gives_the_trips_of_all_its_files():
 @pytest.mark.parametrize(
     ("second", "message"),
     [
-        (gzip.compress(month(2).encode())[:-9], r"2\.csv is damaged"),
+        (gzip.compress(month(2).encode(), mtime=0)[:-9], r"2\.csv is damaged"),
         ("", r"2\.csv is empty"),
         (month(2).replace("lat", "north"), r"2\.csv has no column for the pickup latitude"),
         (month(2).replace("fare", "Betrag"), r"1\.csv has fares and .*2\.csv has none"),

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -63,7 +64,11 @@ def test_it_compiles_the_planner_only_once_that_is_loaded(started, monkeypatch):
         assert started[0].args[-1] == "mcs_env.policies.planner:warm_up"
 
 
-def test_the_second_process_calls_what_it_is_asked_to(tmp_path):
+def test_the_second_process_calls_what_it_is_asked_to(tmp_path, monkeypatch):
+    (own := tmp_path / "cache").mkdir()  # the same kernels under a lock of its own, since other tests may hold theirs
+    for folder in filter(Path.is_dir, ahead.cache.root().iterdir()):
+        (own / folder.name).symlink_to(folder)
+    monkeypatch.setenv("MCS_ENV_CACHE", str(own))
     (tmp_path / "wish.py").write_text("def greet():\n    print('hello')\n")
     command = [sys.executable, "-m", ahead.__name__]
     done = subprocess.run([*command, "abandon", "wish:greet"], cwd=tmp_path, capture_output=True, text=True, check=True)
